@@ -277,6 +277,8 @@ def _posteriors(
     covariance = roots @ np.linalg.solve(precision, roots.mT)
     pull = jacobian.T @ residual
     mean = covariance @ pull
-    squares = residual @ residual - mean @ pull
+    # As sums of squares: a difference can round below zero, and a diverged fit would then win.
+    in_sds = np.linalg.solve(roots, mean[..., None])[..., 0]
+    squares = np.sum((residual - mean @ jacobian.T) ** 2, axis=1) + np.sum(in_sds**2, axis=1)
     log_evidence = -(squares + np.linalg.slogdet(precision)[1]) / 2
     return mean, covariance, log_evidence, squares / len(residual)
