@@ -8,7 +8,6 @@ figures from physiology, checked on simulated arteries and tubes by benchmarks/a
 from __future__ import annotations
 
 from dataclasses import dataclass
-from itertools import product
 from typing import NamedTuple
 
 import numpy as np
@@ -35,8 +34,6 @@ TREE = tuple(
     for probability, branching in ((0.4, 0.005), (0.4, 0.05), (0.2, 0.2))
     for late_steps in LATE_STEP_SDS
 )
-# The SD of a strong reflector's size, and the share by which each repeat of it is smaller.
-PARTIAL_REFLECTOR, TUBE_END = (0.22, 0.55), (0.7, 0.9)
 LONE_WAVE = Surroundings(0.1, 0.005, 0.01, reflects=False)
 BENCH = (*TREE[: len(LATE_STEP_SDS)], LONE_WAVE)
 
@@ -64,7 +61,6 @@ class WallKind:
     nonlinear_echo: float = 0.2
     roughness: float = 1.0
     surroundings: tuple[Surroundings, ...] = TREE
-    reflectors: tuple[tuple[float, float], ...] = (PARTIAL_REFLECTOR,)
 
 
 LIVING = WallKind(
@@ -78,8 +74,12 @@ LIVING = WallKind(
 )
 # A tree whose speeds do not change with pressure, and a plain tube, which the model fits closely.
 LINEAR = WallKind(probability=0.2)
-PLAIN_TUBE = WallKind(
-    probability=0.1, roughness=0.35, surroundings=BENCH, reflectors=(PARTIAL_REFLECTOR, TUBE_END)
+PLAIN_TUBE = WallKind(probability=0.1, roughness=0.35, surroundings=BENCH)
+# A plain tube with the strong reflector that `tube_end` found, one of some fifty that it could be.
+ENDED_TUBE = WallKind(
+    probability=PLAIN_TUBE.probability / 50,
+    roughness=PLAIN_TUBE.roughness,
+    surroundings=(Surroundings(1.0, 0.005, 0.01, reflects=False), Surroundings(1.0, 0.005, 0.04)),
 )
 WALLS = {None: (PLAIN_TUBE, LINEAR, LIVING), "artery": (LIVING,), "tube": (PLAIN_TUBE, LINEAR)}
 USUAL_AREA_STRAIN = 0.12  # where the diameter is not known
@@ -97,6 +97,7 @@ class JunctionKind:
     admittance_sd: float
     gain_sd: float
     same_lumen: bool = False
+    distortion_sd: float = 0.08  # about a third of the difference in area strain across a step
 
     def log_likelihood(self, gain_jumps: np.ndarray) -> float:
         """Of these jumps in the logarithm of the gain, whatever the speeds are."""
@@ -108,16 +109,19 @@ class JunctionKind:
 BRANCH = JunctionKind(0.898, 0.001, 0.25, 0.3)
 STEP = JunctionKind(0.1, 0.5, 0.12, 0.15, same_lumen=True)
 MATCHED_STEP = JunctionKind(0.002, 0.5, 0.02, 0.8)  # the lumen changes too, and nothing reflects
+# A strong reflection bends the wavefront and slopes the gain where the tube does not change at all.
+NO_JUNCTION = JunctionKind(1.0, 0.001, 0.001, BRANCH.gain_sd, distortion_sd=0.001)
 
 # Diffuse echoes from beyond the image, each as (SD, probability).
 DIFFUSE_ECHOES = ((0.002, 0.3), (0.015, 0.4), (0.05, 0.3))
 ECHO_MEMORY_WIDTHS = 0.5
 # One strong reflector, such as a bifurcation, a stent or a clamp, this far beyond the image.
 REFLECTOR_PROBABILITY, REFLECTOR_DELAYS = 0.25, (0, 0.15, 0.3, 0.5, 0.7, 1)
+REFLECTOR_SD, REPEAT_SHARE = 0.22, 0.55  # of its size, and of each repeat over the one before
 LEAK_PER_BRANCHING, BRANCH_ECHO_PER_BRANCHING, INNER_ECHO_PER_BRANCHING = 3.0, 1.5, 0.6
 FRICTION_SD = 0.1  # of the blood, which acts on the curvature as a leak does
-DISTORTION_SD = 0.08  # about a third of the difference in area strain across a step
 LOG_SLOWNESS_SD = 1.0
+FIXED_SD = 1e-4  # of a parameter that stays at its mean; zero would have no Cholesky factor
 
 
 def prior_mean(tube: Tube, wall: WallKind, log_slowness: float, strain: float) -> np.ndarray:
@@ -125,6 +129,8 @@ def prior_mean(tube: Tube, wall: WallKind, log_slowness: float, strain: float) -
     mean[model.LOG_SLOWNESS], mean[model.STIFFENING] = log_slowness, wall.stiffening[0]
     mean[model.CONVECTION], mean[model.MEAN_FLOW] = strain * wall.convection[0], wall.mean_flow[0]
     mean[model.LOSS], mean[model.FLOW_STOPS] = wall.loss[0], wall.flow_stops[0]
+    if wall is ENDED_TUBE and tube.end:
+        mean[model.LOG_SLOWNESS], mean[tube.end_parts[0]] = tube.end.log_slowness, 1
     return mean
 
 
@@ -137,13 +143,16 @@ def prior_covariances(
     sd[model.CONVECTION], sd[model.MEAN_FLOW] = strain * wall.convection[1], wall.mean_flow[1]
     sd[model.LOSS] = wall.loss[1]
     sd[model.FLOW_STOPS] = wall.flow_stops[1]
+    sd[tube.end_parts] = FIXED_SD
+    if wall is ENDED_TUBE:
+        sd[tube.end_parts[1:]] = 1
     sd[tube.slowness_jumps] = junction.slowness_sd
     sd[tube.admittance_jumps] = junction.admittance_sd
-    sd[tube.distortion_jumps] = DISTORTION_SD
+    sd[tube.distortion_jumps] = junction.distortion_sd
     mixing = np.eye(tube.size)
     mixing[tube.admittance_jumps, tube.slowness_jumps] = junction.same_lumen
 
-    echo_kinds = _echo_covariances(tube.round_trip(slowness), wall)
+    echo_kinds = _echo_covariances(tube.round_trip(slowness))
     covariances, probabilities = [], []
     for share, branching, late_steps, reflects in wall.surroundings:
         sd[tube.late_steps] = late_steps
@@ -162,7 +171,7 @@ def prior_covariances(
     return np.array(covariances), np.array(probabilities)
 
 
-def _echo_covariances(round_trip: float, wall: WallKind) -> list[tuple[np.ndarray, float]]:
+def _echo_covariances(round_trip: float) -> list[tuple[np.ndarray, float]]:
     delays = round_trip + model.ECHO_DELAYS
     diffuse = np.exp(-0.5 * (np.subtract.outer(delays, delays) / ECHO_MEMORY_WIDTHS) ** 2)
     diffuse += np.eye(len(delays))
@@ -170,10 +179,9 @@ def _echo_covariances(round_trip: float, wall: WallKind) -> list[tuple[np.ndarra
     # The copies are of the whole pulse, which holds the reflection too, so a reflector of size R
     # is copies of R, -R², R³ ... at multiples of its delay.
     order = np.arange(1, 10)[:, None]
-    reflectors = list(product(round_trip + np.array(REFLECTOR_DELAYS), wall.reflectors))
-    for delay, (size_sd, repeat_share) in reflectors:
+    for delay in round_trip + np.array(REFLECTOR_DELAYS):
         beside = (delays - order * delay) * model.ECHOES_PER_WIDTH
-        sd = size_sd * repeat_share ** (order - 1) * np.exp(-(beside**2) / (1.5 * order))
+        sd = REFLECTOR_SD * REPEAT_SHARE ** (order - 1) * np.exp(-(beside**2) / (1.5 * order))
         reflector = kinds[1][0] + np.diag(np.sum(sd**2, axis=0))
-        kinds.append((reflector, REFLECTOR_PROBABILITY / len(reflectors)))
+        kinds.append((reflector, REFLECTOR_PROBABILITY / len(REFLECTOR_DELAYS)))
     return kinds

@@ -20,6 +20,7 @@ import numpy as np
 from scipy.special import ndtr
 
 from pwi.fitting.mean_beat import SAMPLES_PER_WIDTH, MeanBeat, without_gain
+from pwi.fitting.tube_end import TubeEnd
 from pwi.tracking.traces import resample
 
 # The first parameters. The slowness is that of the piece furthest downstream.
@@ -53,22 +54,25 @@ class Tube:
     squared_echo, inner_echo, near_echoes, late_steps
         The sizes of the nearest copy's square, of a copy from a branch inside the image, of
         copies from further and further beyond it, and of the free steps.
+    end_parts
+        The sizes of the parts of `end.backward`, if a strong reflector was found.
     """
 
-    def __init__(self, beat: MeanBeat, junctions: Sequence[float]) -> None:
-        self.beat = beat
+    def __init__(self, beat: MeanBeat, junctions: Sequence[float], end: TubeEnd | None) -> None:
+        self.beat, self.end = beat, end
+        self._end_parts = end.backward if end else np.empty((0, len(beat.time)))
         self.edges = np.array([-1.0, *sorted(junctions), 1.0])
         step_times = np.arange(FREE_FROM_WIDTHS, beat.time[-1], 1 / ECHOES_PER_WIDTH)
         self._steps = ndtr((beat.time - step_times[:, None]) * 1.6 * ECHOES_PER_WIDTH)
         self._rise = beat.systolic_rise
         self._branch_flows = self._copies(np.arange(1, BRANCH_ECHOES + 1) / ECHOES_PER_WIDTH)
         counts = *[len(junctions)] * 3, BRANCH_ECHOES, 1, 1, len(ECHO_DELAYS), len(step_times)
-        bounds = np.cumsum([FLOW_STOPS + 1, *counts])
+        bounds = np.cumsum([FLOW_STOPS + 1, *counts, len(self._end_parts)])
         self.size = int(bounds[-1])
         parts = [np.arange(start, stop) for start, stop in pairwise(bounds)]
         self.slowness_jumps, self.admittance_jumps, self.distortion_jumps = parts[:3]
         self.branch_echoes, self.squared_echo, self.inner_echo = parts[3:6]
-        self.near_echoes, self.late_steps = parts[6:]
+        self.near_echoes, self.late_steps, self.end_parts = parts[6:]
 
     @property
     def piece_slowness(self) -> np.ndarray:
@@ -89,7 +93,7 @@ class Tube:
         delays = np.append(round_trip / 3, round_trip + ECHO_DELAYS)
         copies = self._copies(delays)
         unused = np.zeros((self.squared_echo[0], len(self._rise)))
-        return np.vstack([unused, copies[1] ** 2, copies, self._steps])
+        return np.vstack([unused, copies[1] ** 2, copies, self._steps, self._end_parts])
 
     def backward(self, parameters: np.ndarray, pulse: np.ndarray) -> np.ndarray:
         """The backward wave (sets, times) amid the last piece.

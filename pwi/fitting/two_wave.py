@@ -14,6 +14,7 @@ from __future__ import annotations
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
+from itertools import product
 
 import numpy as np
 from scipy.special import softmax
@@ -25,6 +26,7 @@ from pwi.fitting.priors import JunctionKind, WallKind
 from pwi.fitting.regression import Slowness
 from pwi.fitting.shape_change import ShapeChange, Whitener, shape_change
 from pwi.fitting.tube import LOG_SLOWNESS, STIFFENING, Tube
+from pwi.fitting.tube_end import find_tube_end
 
 FASTEST_GUESS_M_S = 15.0  # a standing wave has no slope to start from
 MOST_ROUNDS = 8
@@ -36,6 +38,7 @@ DIFFERENCE_STEP = 1e-4
 EVIDENCE_POWER = 0.6
 VAGUE_STIFFENING_SD = 0.5
 CLEAR_STIFFENING_SDS = 2.1
+STANDING_WAVE = 0.9  # beyond this reflection, linear tubes were seen to stiffen
 DOUBT_POWER = 0.45  # of the odds against a living wall, for the interval alone; chosen likewise
 # Relative. A real step is neither sudden nor linear; simulated ones are missed by about this.
 STEP_ERROR = 0.03
@@ -134,8 +137,11 @@ class TwoWaveFit:
     @property
     def step_probability(self) -> float:
         """That the wall's speed changes at the junctions."""
+        return self._probability(priors.STEP, priors.MATCHED_STEP)
+
+    def _probability(self, *kinds: JunctionKind) -> float:
         pairs = zip(self.weights, self.solutions, strict=True)
-        return float(sum(w.sum() for w, solution in pairs if solution.junction != priors.BRANCH))
+        return float(sum(w.sum() for w, solution in pairs if solution.junction in kinds))
 
     def estimate(self, coefficients: np.ndarray) -> tuple[float, float]:
         """The mean and SD of a weighted sum of the tube's parameters."""
@@ -150,6 +156,9 @@ class TwoWaveFit:
         transits = lengths * np.exp([self.estimate(piece)[0] for piece in pieces])
         _, relative_error = self.estimate(transits / transits.sum() @ pieces)
         relative_error = np.hypot(relative_error, STEP_ERROR * self.step_probability)
+        if end := self.tube.end:
+            ended = self._probability(priors.NO_JUNCTION)
+            relative_error = np.hypot(relative_error, end.cancellation_error * ended)
         value = transits.sum() / lengths.sum() * beat.slowness_unit_s_m
         return Slowness(value, abs(value) * relative_error, self.change.degrees_of_freedom)
 
@@ -174,7 +183,13 @@ def fit_two_waves(
     junctions = sorted(junctions, key=lambda j: float(beat.scaled_position(j.position_m)))
     places = [float(beat.scaled_position(junction.position_m)) for junction in junctions]
     guess = max(beat.front_slope, 1 / abs(FASTEST_GUESS_M_S * beat.slowness_unit_s_m))
-    tube, change = Tube(beat, places), shape_change(beat, places)
+    change, walls = shape_change(beat, places), priors.WALLS[vessel]
+    whiteners = {wall.roughness: Whitener(beat, change, guess, wall.roughness) for wall in walls}
+    end = None
+    if priors.PLAIN_TUBE in walls:
+        middle = (max(places, default=-1) + 1) / 2
+        end = find_tube_end(beat, whiteners[priors.ENDED_TUBE.roughness], guess, middle)
+    tube = Tube(beat, places, end)
     # The strain is given for the whole wall, and the model wants that of the last piece.
     last = beat.height_m[beat.position >= tube.edges[-2]]
     strain = (area_strain or priors.USUAL_AREA_STRAIN) * last.mean() / beat.height_m.mean()
@@ -183,20 +198,18 @@ def fit_two_waves(
     kinds = [priors.BRANCH, priors.MATCHED_STEP] if junctions else [priors.BRANCH]
     if np.any(np.abs(gain_jumps) > SMALLEST_GAIN_STEP):
         kinds.append(priors.STEP)
+    pairs = list(product(walls, kinds))
+    if end:
+        pairs.append((priors.ENDED_TUBE, priors.NO_JUNCTION))
     solutions = tuple(
-        _solve(
-            tube,
-            Whitener(beat, change, guess, wall.roughness),
-            wall,
-            kind,
-            guess,
-            strain,
-            gain_jumps,
-        )
-        for wall in priors.WALLS[vessel]
-        for kind in kinds
+        _solve(tube, whiteners[wall.roughness], wall, kind, guess, strain, gain_jumps)
+        for wall, kind in pairs
     )
     fit = TwoWaveFit(tube, change, tuple(junctions), solutions)
+    if junctions and fit.likeliest.junction is priors.NO_JUNCTION:
+        return fit_two_waves(beat, (), area_strain, vessel)
+    if end and end.size > STANDING_WAVE:
+        return fit
     # The evidence can favour a linear wall for its simplicity although it is seen to stiffen.
     seen, sd = fit.likeliest.stiffening_seen()
     living = tuple(solution for solution in solutions if solution.wall is priors.LIVING)
@@ -218,7 +231,8 @@ def _solve(
     to_gain = 2 * junction.same_lumen / junction.gain_sd * np.eye(tube.size)[tube.slowness_jumps]
     gain_log_likelihood = junction.log_likelihood(gain_jumps)
     expected = priors.prior_mean(tube, wall, np.log(guess), strain)
-    parameters, pulse = expected.copy(), beat.pulse
+    parameters = expected.copy()
+    pulse = tube.end.pulse if tube.end and wall is priors.ENDED_TUBE else beat.pulse
     for jumps in (tube.slowness_jumps, tube.admittance_jumps):
         parameters[jumps] = junction.same_lumen * gain_jumps / 2
     mean_shape = change.weight @ beat.shapes / change.weight.sum()

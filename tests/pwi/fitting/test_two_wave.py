@@ -2,11 +2,12 @@
 
 import numpy as np
 import pytest
+from scipy.special import ndtr
 
 import pwi
 from beamio import VirtualSubject
 from tests.phantoms import analysed, carotid_of, small_carotid
-from tests.pwi.maps import X, of_map, travelling
+from tests.pwi.maps import TIMES, X, of_map, travelling
 
 STEP = {"lesion": "carotid", "lesion_start_m": 0.0, "lesion_length_m": 0.04}
 
@@ -24,6 +25,8 @@ def covers(result, true):
         (2, 0.4, 0.03),
         (6, 0.3, 0.07),
         (6, 0.9, 0.03),
+        (6, 0.97, 0.015),
+        (4, -0.8, 0.03),
     ],
 )
 def test_a_reflection_is_separated_and_does_not_bias_the_speed(speed, size, delay_s):
@@ -35,6 +38,15 @@ def test_a_reflection_is_separated_and_does_not_bias_the_speed(speed, size, dela
     assert result.waves.ratio == pytest.approx(size, abs=0.1)
     assert result.reflection.delay_s == pytest.approx(delay_s, abs=0.008)
     assert not result.local.changes
+
+
+@pytest.mark.parametrize("size", [-0.7, -0.8, -0.9])
+def test_waves_that_almost_cancel_by_an_open_end_give_an_interval_that_holds(size):
+    def beats(delay_s):
+        since = TIMES[:, None, None] - 0.25 - delay_s[:, None] + 0.8 * np.arange(3)
+        return np.sum(ndtr(since / 0.02) * np.exp(-since / 0.4), axis=-1)
+
+    assert covers(of_map(beats(X / 7) + size * beats(0.006 - X / 7), noise=1e-4), 7)
 
 
 def test_the_wavefront_keeps_the_slope_that_theory_gives():
