@@ -9,8 +9,8 @@ import numpy as np
 from pwi.preprocessing.echo_scales import Echoes
 from pwi.progress import Progress
 from pwi.walls.cross_section import round_lumen_m
-from pwi.walls.edges import first_frame_offset, on_beams, trace_edge
-from pwi.walls.geometry import NEAR, OUTWARD, SIDES, Walls
+from pwi.walls.edges import first_frame_edge, on_beams, trace_edge
+from pwi.walls.geometry import FAR, NEAR, OUTWARD, SIDES, Walls
 from pwi.walls.lumen_candidates import Band, find_bands, level_profiles
 from pwi.walls.reverberation import find_repeats
 from pwi.walls.survey import Survey, extended, steady, survey
@@ -145,9 +145,21 @@ def _walls_of(view: Survey, echoes: Echoes, guess_m: np.ndarray, width_m: float)
             )
     for side, name in enumerate(("near", "far")):
         reach_m = 0.1 * width_m + 2.5 * wavelength_m
-        offset_m, step_db = first_frame_offset(view, echoes, edges_m[side], side, reach_m)
-        edges_m[side] += offset_m
-        if step_db < FAINT_EDGE_DB:
+        edge = first_frame_edge(view, echoes, edges_m[side], side, reach_m)
+        edges_m[side] += edge.offset_m
+        # Reverberation hides such a layer on the near wall, and speckle mimics one on a few lines.
+        both_layers_m = 2 * (edge.weak_layer_m - wavelength_m)
+        if (
+            side == FAR
+            and len(view.beams) >= AMPLE_BEAMS
+            and both_layers_m > NOTABLE_SHARE * width_m
+        ):
+            doubts.append(
+                f"Weaker echoes reach {edge.weak_layer_m * 1e3:.2g} mm inside the far wall. If "
+                "they are its inner layers, the lumen is narrower than measured by up to twice "
+                "that. Check the picture, and draw the walls."
+            )
+        if edge.step_db < FAINT_EDGE_DB:
             doubts.append(
                 f"The {name} wall hardly stands out from the lumen. Aim the beams at right angles "
                 "to it, or draw it."

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from typing import NamedTuple
+
 import numpy as np
 from numpy.polynomial import Polynomial
 from scipy.ndimage import gaussian_filter1d
@@ -19,6 +21,19 @@ BEAMS_PER_DEGREE = 5
 DEGREE_PRICE = 0.2  # a further degree must lower the squared misfit by about a fifth
 STEEP_SHARE = 0.5  # of the steepest rise in amplitude
 WALL_WAVELENGTHS = 1.5  # of tissue that give the wall's level; an artery's wall is about as thick
+WEAK_ECHO_DB = 20.0  # below the wall; on three real carotid lines the intima was up to 19 dB weaker
+OVER_CLUTTER = 4.0  # in power
+
+
+class EdgeProfile(NamedTuple):
+    """How far along the beams an edge lies from its guess, and how clear it is.
+
+    `weak_layer_m` is how far weaker echoes that move with the wall reach into the lumen.
+    """
+
+    offset_m: float = 0.0
+    step_db: float = 0.0
+    weak_layer_m: float = 0.0
 
 
 def trace_edge(
@@ -56,10 +71,10 @@ def on_beams(view: Survey, edge_m: np.ndarray, beams: Beams) -> np.ndarray:
     return crossings(beams, extended_curve(curve, x.min(), x.max()))
 
 
-def first_frame_offset(
+def first_frame_edge(
     view: Survey, echoes: Echoes, edge_m: np.ndarray, side: int, reach_m: float
-) -> tuple[float, float]:
-    """How far along the beams an edge lies from `edge_m` in the first frame, and its step in dB.
+) -> EdgeProfile:
+    """The edge near `edge_m` in the first frame.
 
     The survey's cells and the wall's motion blur the edge. Echoes of many scatterers add in power,
     so the edge is where the power is halfway from the lumen's to the wall's.
@@ -76,19 +91,22 @@ def first_frame_offset(
     rise[:margin] = rise[-margin:] = 0
     at = int(np.argmax((rise >= STEEP_SHARE * rise.max()) & (rise > np.roll(rise, -1))))
     if not rise[at] > 0:
-        return 0.0, 0.0
+        return EdgeProfile()
     blur = max(wall // 3, 1)
     inside = max(power[at - blur - wall : at - blur].mean(), 0)
     # The top of the rise: a thin wall's one echo, or the level of a thick wall's many.
     top = at + int(np.argmax(power[at : at + 2 * blur + 1]))
     outside = max(power[top], power[top : top + wall].mean())
     if not power[top] > inside:
-        return 0.0, 0.0
+        return EdgeProfile()
     half = min((inside + outside) / 2, power[top])
     below = top - int(np.argmax(power[top::-1] < half))
     place = np.interp(half, power[below : below + 2], [below, below + 1])
     offset_m = np.interp(place, np.arange(len(outward)), outward) * spacing_m
-    return float(offset_m), float(10 * np.log10(outside / max(inside, 1e-4 * outside)))
+    step_db = 10 * np.log10(outside / max(inside, 1e-4 * outside))
+    weakest = max(outside * 10 ** (-WEAK_ECHO_DB / 10), OVER_CLUTTER * power[:margin].mean())
+    innermost = margin + np.argmax(power[margin:] > min(weakest, half))
+    return EdgeProfile(float(offset_m), float(step_db), float(place - innermost) * spacing_m)
 
 
 def _lasting_power(

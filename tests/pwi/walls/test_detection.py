@@ -42,6 +42,13 @@ def test_a_layer_that_may_be_tissue_or_reverberation_is_doubted():
     assert "tissue or reverberation" in walls.doubts[0]
 
 
+def test_a_weak_inner_layer_of_the_wall_is_doubted():
+    inner = abs(DEPTH_M - AXIS_M) < RADIUS_M + 0.0008
+    walls = pwi.find_walls(recorded(echoes(wall=1.0, blood=0.003) * np.where(inner, 0.17, 1)))
+    assert walls.diameter_m > 2.2 * RADIUS_M
+    assert "inner layers" in walls.doubts[0]
+
+
 @pytest.mark.parametrize("beam", [16, 22, 27])
 def test_repeats_that_speckle_makes_as_bright_as_the_wall_on_one_line_are_doubted(beam):
     line = echoes(32)[:, [beam]]
