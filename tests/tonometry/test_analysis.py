@@ -4,7 +4,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from beamio import InputError, TonometryPhantom
+from beamio import InputError, TonometryPhantom, VirtualSubject
 from beamio.waveforms import Waveforms, read_waveforms
 from tests.tonometry.recordings import MOUSE, changed, refused, renamed
 from tonometry import analyze_tonometry
@@ -97,6 +97,13 @@ def test_hum_in_a_short_record_of_a_rat(seed):
 def test_every_fiducials_interval_holds_the_truth_of_a_wave_that_changes_shape():
     for found in measure(TonometryPhantom(pwv_m_s=8).waveforms()).methods.values():
         assert found.ci95_m_s[0] < 8 < found.ci95_m_s[1]
+
+
+def test_the_interval_grows_for_a_wave_that_steepens_on_its_way():
+    stiff = VirtualSubject.random(131).tonometry(duration_s=10.0)
+    result = measure(stiff.waveforms(), distance_cm=stiff.distance_cm)
+    assert result.ci95_m_s[0] < stiff.pwv_m_s < result.pwv_m_s / 1.1
+    assert "changes shape" in result.notes[0]
 
 
 def test_the_interval_covers_the_truth_of_a_pure_delay():

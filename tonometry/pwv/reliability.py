@@ -29,6 +29,9 @@ WIDEST_MARGIN = 0.10
 WIDEST_SD = 0.25
 METHODS_DIFFER, METHODS_CONFLICT = 0.10, 0.20
 HEART_RATES_DIFFER, HEART_RATES_CONFLICT = 0.05, 0.10  # the PulsePen also refuses at 10 %
+# The tangent was within the first of the truth in nine of ten virtual subjects. Beyond the second,
+# the steepest point has moved to another hump of the wave, which says nothing about its foot.
+SHAPE_CHANGE_MARGINS = (0.05, 0.20)
 IRREGULAR, TOO_IRREGULAR_TO_GATE = 0.08, 0.12
 # Samples on the upstroke. A pure delay was still timed within 1.5 ms at 2.2 of them; but below 4
 # the filter that both sites share blunts the wave.
@@ -68,6 +71,12 @@ def reasons_against(transit: Transit, method: str, path_m: float) -> list[str]:
 def remarks(transit: Transit, method: str) -> list[str]:
     """What a reader of a reliable result should still know."""
     notes = _conflict(transit, method, METHODS_DIFFER)
+    if not notes and (margin := shape_change_margin(transit)) > WIDEST_MARGIN:
+        notes.append(
+            f"The upstroke changes shape on its way to {transit.distal.name}, so the walls' own "
+            f"speed at end diastole may be {100 * margin:.0f} % from this one. The interval allows "
+            "for that."
+        )
     notes += [*too_coarse(transit.proximal), *too_coarse(transit.distal)]
     notes += _changes(transit, method, serious=False)
     if transit.gated:
@@ -81,6 +90,18 @@ def remarks(transit: Transit, method: str) -> list[str]:
     if max(irregularity(site.times_s) for site in (transit.proximal, transit.distal)) > IRREGULAR:
         notes.append("The rhythm is irregular, and the result rests on the steadier beats.")
     return notes
+
+
+def shape_change_margin(transit: Transit) -> float:
+    """The share of the transit time by which a change of the wave's shape may move its foot.
+
+    It is how far the delay of the steepest point lies from that of the foot's bend, beyond noise.
+    """
+    bend, steepest = (transit.estimates[name] for name in ("second-derivative", "max-slope"))
+    squared_s = (steepest.mean_s - bend.mean_s) ** 2 - steepest.margin_s**2 - bend.margin_s**2
+    transit_s = transit.estimates["tangent"].mean_s
+    share = math.sqrt(squared_s) / transit_s if squared_s > 0 and transit_s > 0 else 0.0
+    return float(np.clip(share, *SHAPE_CHANGE_MARGINS))
 
 
 def simultaneity_confirmed(transit: Transit) -> bool:

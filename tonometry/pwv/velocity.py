@@ -9,16 +9,18 @@ from typing import Any
 
 from beamio._utils.output import plain
 from tonometry.pwv.path import PathLength
-from tonometry.pwv.reliability import reasons_against, remarks, simultaneity_confirmed
+from tonometry.pwv.reliability import (
+    reasons_against,
+    remarks,
+    shape_change_margin,
+    simultaneity_confirmed,
+)
 from tonometry.transit.arrivals import timing_convention
 from tonometry.transit.delays import Delays, Estimate
 from tonometry.transit.transit_time import Transit
 
 # For fields that serve the figure and stay out of the JSON.
 UNSAVED = {"saved": False}
-# A wave changes shape on its way, which moves any mark. The tangent's speed was within this share
-# of the truth in nine of ten virtual subjects, and of the imposed speed in the timing benchmark.
-SHAPE_CHANGE_MARGIN = 0.05
 
 
 @dataclass(frozen=True)
@@ -118,8 +120,9 @@ def velocity_of(transit: Transit, path: PathLength, method: str, fraction: float
     # Marks on something that is not a pulse mean nothing, so no number is made of them.
     void = Estimate(math.nan, math.nan, math.nan, 0) if proximal.problem or distal.problem else None
     tangent_s = transit.estimates["tangent"].mean_s
+    shape_margin = shape_change_margin(transit)
     methods = {
-        name: _method_result(void or found, path.length_m, tangent_s)
+        name: _method_result(void or found, path.length_m, tangent_s, shape_margin)
         for name, found in transit.estimates.items()
     }
     beats = tuple(beat for found in transit.delays[method] for beat in beats_of(found))
@@ -144,13 +147,15 @@ def velocity_of(transit: Transit, path: PathLength, method: str, fraction: float
     )
 
 
-def _method_result(found: Estimate, path_m: float, tangent_s: float) -> MethodResult:
+def _method_result(
+    found: Estimate, path_m: float, tangent_s: float, shape_margin: float
+) -> MethodResult:
     def interval(margin_s: float) -> tuple[float, float] | None:
         longest_s, shortest_s = found.mean_s + margin_s, found.mean_s - margin_s
         return (path_m / longest_s, path_m / shortest_s) if shortest_s > 1e-6 else None
 
     from_tangent_s = abs(found.mean_s - tangent_s) if math.isfinite(tangent_s) else 0.0
-    bias_s = SHAPE_CHANGE_MARGIN * found.mean_s + from_tangent_s
+    bias_s = shape_margin * found.mean_s + from_tangent_s
     return MethodResult(
         pwv_m_s=path_m / found.mean_s if found.mean_s > 1e-6 else None,
         ci95_m_s=interval(math.hypot(found.margin_s, bias_s)),
