@@ -10,7 +10,7 @@ import numpy as np
 from pwi.fitting.beat_average import Speed
 from pwi.fitting.local_map import LocalPwv
 from pwi.fitting.regression import Slowness
-from pwi.fitting.wall_speed import WallSpeed
+from pwi.fitting.wall_speed import SURE_STEP, WallSpeed
 from pwi.settings import Settings
 
 # The limits aim to refuse what could be over 10 % off. benchmarks/accuracy.py counts how well.
@@ -26,6 +26,7 @@ MAX_SWEEP_BIAS = 0.05
 MAX_DISAGREEMENT = 0.08  # of another estimator with the default
 MAX_STACK_DISAGREEMENT = 0.25
 NOTABLE_BIAS = 0.03  # of the wavefront's slope
+NOTABLE_STEP_CHANCE = 0.15  # a junction alone, before any evidence, has 10 %
 NOTABLE_WALL_DIFFERENCE = 0.15
 PLAUSIBLE_M_S = (0.5, 40.0)
 
@@ -224,6 +225,13 @@ def notes(evidence: Evidence) -> Iterator[str]:
             "the whole transit time; see the local values."
         )
     steps = default.changes if default else ()
+    chance = default.fit.step_probability if default and evidence.settings.fits_two_waves else 0
+    if default and NOTABLE_STEP_CHANCE < chance <= SURE_STEP:
+        places = " and ".join(f"{j.position_m * 1e3:.1f}" for j in default.fit.junctions)
+        yield (
+            f"The wall's motion changes at {places} mm along it. The chance that its stiffness "
+            f"does is {chance:.0%}, and the interval allows for both. Scan each side alone to tell."
+        )
     if not evidence.settings.fits_two_waves and (changes or steps):
         yield (
             "Plain slopes misread the local speeds beside a change of stiffness or a branch. "

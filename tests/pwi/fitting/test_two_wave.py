@@ -95,6 +95,12 @@ def test_a_side_branch_bends_the_wavefront_but_is_no_step():
     assert result.local.pwv_m_s == pytest.approx(5, rel=0.06)
 
 
+def test_a_step_that_noise_leaves_unsure_is_mentioned():
+    result = of_map(across_junction(5, 7, 1 / 6, 0.51), noise=6e-3)
+    assert not result.local.changes and not result.reliable
+    assert "chance that its stiffness" in " ".join(result.notes)
+
+
 def test_a_step_in_gain_alone_is_no_step():
     result = of_map(across_junction(5, 5, 0, 0.6))
     assert not result.local.changes
