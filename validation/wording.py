@@ -72,6 +72,11 @@ def trait_words(name: str) -> tuple[str, str]:
     return TRAIT_WORDS.get(folded(text), text), unit
 
 
+def trait_text(name: str, value: object) -> str:
+    words, unit = trait_words(name)
+    return f"{words} {value:g} {unit}".rstrip() if isinstance(value, float) else f"{words} {value}"
+
+
 def term_words(term: str) -> str:
     """A predictor as prose; a category's is named like "sex = male"."""
     name, _, category = term.partition(" = ")

@@ -6,7 +6,7 @@ from pathlib import Path
 
 import beamio
 import pwi
-from pwi.io.saving import check_folder
+from pwi.io.saving import check_folder, where_saved
 from pwi_cli.options import JsonFlag, OutputFolder
 from pwi_cli.printing import progress_bar, show
 from pwi_cli.pwv_summary import summary
@@ -43,6 +43,7 @@ def demo(*, study: bool = False, output: OutputFolder = None, json: JsonFlag = F
         f"Simulated {folder / 'scan.h5'}: true PWV {phantom.pwv_m_s:.2f} m/s "
         f"toward {phantom.direction} at end diastole, diameter {1e3 * phantom.diameter_m:.1f} mm, "
         f"distension {1e3 * phantom.distension_m:.2f} mm\n"
-        f"Measured {summary(payload)}\nFigure: {folder / 'figure.png'}"
+        f"Measured {summary(payload)}\n{where_saved(result, folder)}\n"
+        f"Figure: {folder / 'figure.png'}"
     )
     return show(payload, text, json=json, reliable=result.reliable)

@@ -30,6 +30,7 @@ from validation.viewer.study_plots import BlandAltman, described, draw_traces
 from validation.viewer.subject import Traces, row_document, row_traces
 from validation.viewer.widgets import BAD, button, scrolled, set_text, text_label, unwrapped
 from validation.viewer.worker import Worker, explained
+from validation.wording import trait_text
 
 LISTED_ROWS = 3  # of the recordings, and of the remarks
 LEAST_TRACES_PX = 230
@@ -119,10 +120,7 @@ class StudyPanel(QWidget):
             ):
                 if row.file:
                     self.shown.setdefault(row.kind, row)
-            traits = (
-                f"{k} {v:g}" if isinstance(v, float) else f"{k} {v}"
-                for k, v in subject.traits.items()
-            )
+            traits = (trait_text(name, value) for name, value in subject.traits.items())
             set_text(self.traits, ", ".join(traits))
             self._draw_agreement()
             self._load(with_scan=True)
