@@ -39,8 +39,10 @@ class DistensionResult:
     ----------
     diameter_m, distension_m : float
         The lumen at end diastole and its rise to systole, as medians of the beats that were used.
+    diameter_ci95_m : (float, float)
+        Allows for speckle, which moves the edges alike in every beat.
     diameter_sd_m, distension_sd_m : float
-        Their standard deviations from beat to beat.
+        The standard deviations from beat to beat.
     heart_rate_per_min : float
         From the beats or, where no lumen is found, from the pulsation of the tissue.
     distensibility_per_pa, compliance_m2_per_pa : float
@@ -77,6 +79,7 @@ class DistensionResult:
 
     diameter_m: float | None = None
     distension_m: float | None = None
+    diameter_ci95_m: tuple[float, float] | None = None
     diameter_sd_m: float | None = None
     distension_sd_m: float | None = None
     heart_rate_per_min: float | None = None

@@ -66,6 +66,9 @@ def _summary(result: pwi.DistensionResult) -> str:
     rows = {}
     if source and source.shape[1] > 1:
         rows["beam"] = f"{result.beam} of 0 to {source.shape[1] - 1}"
+    if result.diameter_ci95_m:
+        low, high = result.diameter_ci95_m
+        rows["95 % interval"] = f"{low * 1e3:#.3g} to {high * 1e3:#.3g} mm in diameter"
     if result.beats:
         used = sum(beat.left_out is None for beat in result.beats)
         rows["beats"] = f"{used} of {len(result.beats)} used"

@@ -17,6 +17,7 @@ FLAGS = ["--sampling-rate-hz", "20e6", "--center-frequency-hz", "5e6", "--frame-
 def assert_true_sizes(result):
     assert result.reliable, result.reasons
     assert result.diameter_m == pytest.approx(2 * RADIUS_M, rel=0.08)
+    assert result.diameter_ci95_m[0] < 2 * RADIUS_M < result.diameter_ci95_m[1]
     assert result.distension_m == pytest.approx(DISTENSION_M, rel=0.05)
 
 
