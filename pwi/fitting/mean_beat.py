@@ -7,6 +7,7 @@ downstream. Each place has its own clock, on which the wavefront arrives at the 
 from __future__ import annotations
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -61,12 +62,17 @@ class MeanBeat:
         """What a slowness of one is, signed like every slowness: positive toward +x."""
         return self.width_s / self.downstream_m
 
-    @property
+    @cached_property
     def systolic_rise(self) -> np.ndarray:
         """(times,): the pulse above the continued decay of the beat before."""
         before = self.time < self.time[0] + DIASTOLE_WIDTHS
         decay = np.polyfit(self.time[before], self.pulse[before], 1)
         return self.pulse - np.polyval(decay, self.time)
+
+    def interpolation_from(self, nodes: np.ndarray) -> np.ndarray:
+        """(places, nodes): the weights that carry values at these even positions to the places."""
+        at_nodes = np.repeat(self.position[:, None], len(nodes), axis=1)
+        return resample(np.eye(len(nodes)), nodes, at_nodes)
 
     def scaled_position(self, position_m: np.ndarray | float) -> np.ndarray:
         return (np.asarray(position_m) - self.middle_m) / self.downstream_m

@@ -193,13 +193,11 @@ class Tube:
         return states
 
     def _to_places(self, node_counts: list[int]) -> np.ndarray:
-        position = self.beat.position
-        piece_of = np.searchsorted(self.edges[1:-1], position)
+        piece_of = np.searchsorted(self.edges[1:-1], self.beat.position)
         blocks = []
         for piece, count in enumerate(node_counts):
             nodes = np.linspace(self.edges[piece], self.edges[piece + 1], count)
-            weights = resample(np.eye(count), nodes, np.repeat(position[:, None], count, axis=1))
-            blocks.append(weights * (piece_of == piece)[:, None])
+            blocks.append(self.beat.interpolation_from(nodes) * (piece_of == piece)[:, None])
         return np.concatenate(blocks, axis=1)
 
 

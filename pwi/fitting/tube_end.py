@@ -14,7 +14,6 @@ import numpy as np
 
 from pwi.fitting.mean_beat import SAMPLES_PER_WIDTH, MeanBeat, without_gain
 from pwi.fitting.shape_change import Whitener
-from pwi.tracking.traces import resample
 
 # The unknowns are the log slowness, the reflection's size, and its delay beyond the image.
 FIRST_SIZES, FIRST_DELAYS = (-0.85, -0.5, 0.5, 0.9), (0.1, 0.5, 1.3)
@@ -56,26 +55,28 @@ def find_tube_end(
     beat: MeanBeat, whitened: Whitener, slowness: float, position: float
 ) -> TubeEnd | None:
     """Its waves at `position`, from a guess of the slowness; None if a weak one fits best."""
-    best = _search(beat, whitened, slowness)
+    to_places = beat.interpolation_from(NODES)
+    best = _search(beat, to_places, whitened, slowness)
     if abs(best[1]) < WEAKEST_END:
         return None
     nearby = best + DIFFERENCE_STEP * np.array([[0, 0, 0], [0, SIZE_SD, 0], [0, 0, DELAY_SD]])
-    forward, backward = _waves(beat, nearby, np.array([position]))[:, :, 0]
+    forward, backward = _waves(beat, to_places, nearby, position)[:, :, -1]
     pulse, gain = _as_measured(beat, forward + backward)
     backward /= gain[:, None]
     backward[1:] = (backward[1:] - backward[0]) / DIFFERENCE_STEP
     return TubeEnd(float(best[0]), float(best[1]), pulse[0], backward)
 
 
-def _search(beat: MeanBeat, whitened: Whitener, slowness: float) -> np.ndarray:
+def _search(
+    beat: MeanBeat, to_places: np.ndarray, whitened: Whitener, slowness: float
+) -> np.ndarray:
     """The best unknowns (3,), by Levenberg-Marquardt from all starts at once."""
     observed = whitened(beat.shapes[None])
-    to_places = _to_places(beat)
 
     def residuals(unknowns: np.ndarray) -> np.ndarray:
         """(starts, 4, values): at the unknowns, and a small step along each."""
         trials = (unknowns[:, None] + DIFFERENCE_STEP * np.eye(4, 3, -1)).reshape(-1, 3)
-        shapes, _ = _as_measured(beat, _waves(beat, trials, NODES).sum(axis=0))
+        shapes, _ = _as_measured(beat, _waves(beat, to_places, trials).sum(axis=0))
         return (observed - whitened(shapes, to_places)).reshape(len(unknowns), 4, -1)
 
     unknowns = np.array(list(product([np.log(slowness)], FIRST_SIZES, FIRST_DELAYS)))
@@ -95,8 +96,10 @@ def _search(beat: MeanBeat, whitened: Whitener, slowness: float) -> np.ndarray:
     return unknowns[0]
 
 
-def _waves(beat: MeanBeat, unknowns: np.ndarray, position: np.ndarray) -> np.ndarray:
-    """Forward and backward wave (2, sets, places, times) at these positions."""
+def _waves(
+    beat: MeanBeat, to_places: np.ndarray, unknowns: np.ndarray, *further: float
+) -> np.ndarray:
+    """Forward and backward wave (2, sets, places, times) at the nodes, then at `further`."""
     length = len(beat.time)
     time = np.arange(2 * length) / SAMPLES_PER_WIDTH
     rate = FADING / time[length]
@@ -105,22 +108,17 @@ def _waves(beat: MeanBeat, unknowns: np.ndarray, position: np.ndarray) -> np.nda
     log_slowness, size, delay = unknowns.T[:, :, None, None]
     slowness = np.exp(log_slowness)
     echo = size * np.exp(-laplace * (2 * slowness + delay))
-    places = np.append(NODES, position)[:, None]
+    places = np.append(NODES, further)[:, None]
     clock = np.exp(laplace * beat.front_slope * places)
     travel = np.exp(-laplace * slowness * places)
     unit = np.array([clock * travel, clock * echo / travel])
     # The forward wave is whatever makes the mean of all places the measured pulse.
-    shares = beat.weight @ _to_places(beat) / beat.weight.sum()
+    shares = beat.weight @ to_places / beat.weight.sum()
     forward = np.fft.rfft(faded) / (shares @ unit[:, :, : len(NODES)].sum(axis=0))
-    waves = np.fft.irfft(forward[:, None] * unit[:, :, len(NODES) :])
+    waves = np.fft.irfft(forward[:, None] * unit)
     return waves[..., :length] * np.exp(rate * time[:length])
 
 
 def _as_measured(beat: MeanBeat, rises: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Shapes and gains of these rises, on top of the decay of the beat before."""
     return without_gain(rises + beat.pulse - beat.systolic_rise, beat.pulse, beat.time)
-
-
-def _to_places(beat: MeanBeat) -> np.ndarray:
-    at_nodes = np.repeat(beat.position[:, None], len(NODES), axis=1)
-    return resample(np.eye(len(NODES)), NODES, at_nodes)
