@@ -57,8 +57,13 @@ class Pulse:
         return HIGHEST_CUT_OFF * self.channel.rate_hz
 
     @property
+    def sound(self) -> np.ndarray:
+        """(beats,): whether each has no fault."""
+        return np.array(self.faults, dtype=str) == ""
+
+    @property
     def sound_times_s(self) -> Floats:
-        return self.times_s[np.array(self.faults, dtype=str) == ""]
+        return self.times_s[self.sound]
 
     @property
     def fine_rate_hz(self) -> float:

@@ -98,7 +98,7 @@ def measure_limb(
 def _outline(pulse: Pulse, marks: Marks) -> tuple[float, float]:
     """The median upstroke time and %MAP of the sound beats that a sound beat follows."""
     feet_s = marks["tangent"]
-    sound = (np.array(pulse.faults, dtype=str) == "") & np.isfinite(feet_s)
+    sound = pulse.sound & np.isfinite(feet_s)
     lengths_s = np.diff(feet_s)
     whole = np.flatnonzero(sound[:-1] & sound[1:] & (lengths_s < 1.5 * pulse.period_s))
     if not whole.size:

@@ -67,7 +67,7 @@ def foot_shifts(proximal: Pulse, distal: Pulse, feet_s: tuple[Floats, Floats]) -
 
 def _mean_beats(pulse: Pulse, feet_s: Floats) -> Floats | None:
     """(cut-offs, 1 + groups, samples): the mean of all sound beats, then without each group."""
-    feet_s = feet_s[np.isfinite(feet_s) & (np.array(pulse.faults, dtype=str) == "")]
+    feet_s = feet_s[np.isfinite(feet_s) & pulse.sound]
     if pulse.unsmoothed is None or len(feet_s) < LEAST_BEATS:
         return None
     groups = np.array_split(feet_s, min(len(feet_s), GROUPS))
