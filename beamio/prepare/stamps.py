@@ -27,6 +27,8 @@ BLOCK_FRAMES = 16
 MOST_UNSEEN = 0.03
 NEIGHBOURS = 15  # steps from frame to frame, over which the tissue's speed is about the same
 CLEAR_SDS = 8.0  # by which a lost frame must stand out, so that chance never makes half of that
+# For each frame, the energy of the difference to the next, and to the one after.
+Changes = list[np.ndarray]
 Known = TypeVar("Known", bound=Acquisition)
 
 
@@ -114,7 +116,9 @@ def from_arrival_times(
     contents = _on_clock(contents, stamps_s[0], clock)
     if not clock.drifts:
         counted = counts_lost and counter is not None and clock.ticks[-1] == np.ptp(counter)
-        return contents if counted else _with_doubt_of_losses(contents, clock)
+        if counted:
+            return contents
+        return _with_doubt_of_losses(contents, clock, _changes(contents.frames, clock))
     doubt = CodedWarning(
         f"The time stamps do not advance at one rate, and the PWV depends on the mean of "
         f"{1 / clock.period_s:.6g} frames/s. Give frame_rate_hz if no frames were lost.",
@@ -133,12 +137,12 @@ def without_jitter(contents: Known, *, trusted: bool) -> Known:
         return contents
     if _is_exact(stamps_s) or (clock := fit_even_clock(stamps_s)).drifts:
         return contents
-    if np.abs(clock.residuals).max() > NEGLIGIBLE_PERIODS and contents.frames.load_strips is None:
-        share, error = _share_in_motion(contents.frames, stamps_s, clock)
+    if changes := _changes(contents.frames, clock):
+        share, error = _share_in_motion(changes, stamps_s, clock)
         trusted = share > 0.5 if abs(share - 0.5) > 3 * error else trusted
     if trusted:
         return contents
-    return _with_doubt_of_losses(_on_clock(contents, stamps_s[0], clock), clock)
+    return _with_doubt_of_losses(_on_clock(contents, stamps_s[0], clock), clock, changes)
 
 
 def _can_fit(stamps_s: np.ndarray, frames: Frames) -> bool:
@@ -181,14 +185,14 @@ def _on_clock(contents: Known, start_s: float, clock: EvenClock) -> Known:
     return replace(contents, frame_times_s=times_s, assumptions=assumptions, warnings=warnings)
 
 
-def _with_doubt_of_losses(contents: Known, clock: EvenClock) -> Known:
+def _with_doubt_of_losses(contents: Known, clock: EvenClock, changes: Changes | None) -> Known:
     """Rule out a PWV if the motion shows losses that the clock lacks, or if neither could.
 
     The stamps' residuals cannot clear a recording: regular losses look just like a slower clock.
     """
-    if np.abs(clock.residuals).max() <= NEGLIGIBLE_PERIODS:
+    if not _jitters(clock):
         return contents
-    least, most = _miscounted(contents.frames, clock)
+    least, most = _miscounted(changes, clock) if changes else (0.0, np.inf)
     if least > MOST_UNSEEN:
         cause = f"The motion and the time stamps disagree on whether {least:.0%} or more of the"
         cause += " frames were lost."
@@ -204,7 +208,7 @@ def _with_doubt_of_losses(contents: Known, clock: EvenClock) -> Known:
     return replace(contents, warnings=(*contents.warnings, doubt))
 
 
-def _miscounted(frames: Frames, clock: EvenClock) -> tuple[float, float]:
+def _miscounted(changes: Changes, clock: EvenClock) -> tuple[float, float]:
     """The least and the most by which the clock's share of lost frames differs from the motion's.
 
     Across a lost frame the echoes change as much as they otherwise do in two steps. Only the
@@ -212,9 +216,7 @@ def _miscounted(frames: Frames, clock: EvenClock) -> tuple[float, float]:
     """
     from scipy.ndimage import median_filter
 
-    if frames.load_strips is not None:
-        return 0.0, np.inf
-    one, two = _changes(frames)
+    one, two = changes
     usual = median_filter(one, NEIGHBOURS, mode="mirror")[1:]
     excess, if_lost = one[1:] - usual, median_filter(two, NEIGHBOURS, mode="mirror") - usual
     sd = SD_PER_MAD * median_filter(np.abs(excess), 3 * NEIGHBOURS, mode="mirror")
@@ -228,8 +230,14 @@ def _miscounted(frames: Frames, clock: EvenClock) -> tuple[float, float]:
     return max(low, -high, 0.0), max(-low, high)
 
 
-def _changes(frames: Frames) -> list[np.ndarray]:
-    """For the first frames, the energy of the difference to the next, and to the one after."""
+def _jitters(clock: EvenClock) -> bool:
+    return bool(np.abs(clock.residuals).max() > NEGLIGIBLE_PERIODS)
+
+
+def _changes(frames: Frames, clock: EvenClock) -> Changes | None:
+    """Of the first frames; None if there is no jitter to explain, or they must be beamformed."""
+    if not _jitters(clock) or frames.load_strips is not None:
+        return None
     total, beams, samples = frames.shape
     count = min(total, MOTION_FRAMES, max(MOTION_SAMPLES // (beams * samples), MIN_STAMPS))
     changes: list[list[float]] = [[], []]
@@ -244,13 +252,15 @@ def _changes(frames: Frames) -> list[np.ndarray]:
     return [np.array(energies) / (max(changes[1]) or 1.0) for energies in changes]
 
 
-def _share_in_motion(frames: Frames, stamps_s: np.ndarray, clock: EvenClock) -> tuple[float, float]:
+def _share_in_motion(
+    changes: Changes, stamps_s: np.ndarray, clock: EvenClock
+) -> tuple[float, float]:
     """How much of the stamps' jitter the tissue's motion shares, from 0 to 1, and its error.
 
     The energy of a difference between frames is noise plus motion, and the motion's part grows
     with the square of the interval. So a step that is really longer has more than its neighbours.
     """
-    one, two = _changes(frames)
+    one, two = changes
     count = len(one) + 1
     squared = (np.diff(stamps_s[:count]) / clock.period_s) ** 2
     motion = ((two[1:] + two[:-1]) / 2 - (one[2:] + 2 * one[1:-1] + one[:-2]) / 4) / 3
