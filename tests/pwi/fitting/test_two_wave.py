@@ -57,6 +57,7 @@ def test_the_wavefront_keeps_the_slope_that_theory_gives():
 
 def test_a_lone_wave_has_no_backward_wave_and_does_not_stiffen():
     result = analysed(small_carotid())
+    assert np.abs(result.waves.backward_m).max() < 0.08 * result.waves.forward_m.max()
     assert (
         np.abs(result.waves.backward_m[result.waves.times_s < 0.15]).max()
         < 0.05 * result.waves.forward_m.max()
@@ -69,6 +70,11 @@ def test_noisy_intervals_hold_the_truth():
     results = [of_map(motion, noise=1.5e-3, seed=seed) for seed in range(10)]
     assert sum(covers(result, 7) for result in results) >= 8
     assert np.median([np.ptp(result.ci95_m_s) for result in results]) < 0.3 * 7
+
+
+def test_very_noisy_intervals_hold_the_truth():
+    motion = travelling(7) + 0.25 * travelling(-7, delay_s=0.008)
+    assert sum(covers(of_map(motion, noise=4e-3, seed=seed), 7) for seed in range(12)) >= 10
 
 
 def across_junction(upstream, downstream, reflection, gain):
@@ -116,6 +122,14 @@ def test_a_living_carotid_gives_its_speed_at_end_diastole(physiology):
     assert result.reliable, result.reasons
     assert result.pwv_m_s == pytest.approx(scan.pwv_m_s, rel=0.05)
     assert covers(result, scan.pwv_m_s)
+
+
+def test_a_stent_ahead_biases_the_slope_but_not_the_rise_of_the_speed():
+    scan = carotid_of(**STEP | {"lesion_start_m": 0.024, "lesion_speed_ratio": 2.2})
+    result = analysed(scan)
+    assert result.wavefront_pwv_m_s > 1.08 * scan.pwv_m_s
+    low, high = result.stiffness.speed_rise.ci95
+    assert low < scan.systolic_pwv_m_s / scan.pwv_m_s - 1 < high
 
 
 def test_the_rise_of_the_speed_with_pressure_is_seen_along_an_aorta():

@@ -179,6 +179,7 @@ def test_arrivals_that_the_motion_does_not_show_are_flagged():
     late = replace(beat, arrival_s=beat.arrival_s + 0.5 * beat.position_m / 6)
     result = pwi.fit_pwv(clean.motion, replace(clean.wavefronts, beats=(late,)))
     assert "A slant stack of the same beats gives" in " ".join(result.reasons)
+    assert result.cross_checks["slant-stack"].pwv_m_s == pytest.approx(6, abs=0.1)
 
 
 def test_a_wave_in_one_wall_that_the_distension_does_not_confirm_is_flagged():
@@ -191,8 +192,9 @@ def test_a_wave_in_one_wall_that_the_distension_does_not_confirm_is_flagged():
     assert "no wave to confirm" in " ".join(result.reasons)
 
 
-def test_motion_that_two_waves_cannot_make_is_flagged():
-    ripple = 0.0015 * np.outer(np.sin(2 * np.pi * 21 * TIMES), (X / X.max()) ** 2)
+@pytest.mark.parametrize("size", [0.0015, 0.02])
+def test_motion_that_two_waves_cannot_make_is_flagged(size):
+    ripple = size * np.outer(np.sin(2 * np.pi * 21 * TIMES), (X / X.max()) ** 2)
     result = of_map(travelling(6) + ripple)
     assert "do not explain the wall's motion" in " ".join(result.reasons)
 
